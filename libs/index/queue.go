@@ -128,6 +128,9 @@ func (j *Job) Try(id objmeta.WriteID) Try {
 	return Try{WriteID: id, Size: e.Size, DataSent: e.Gen, AttrSent: e.Gen, AsOf: j.AsOf}
 }
 
+// Writing reports whether the node has an attempt that may have made an object.
+func (e *Entry) Writing() bool { return e.Attempt != nil && len(e.Attempt.Tries) > 0 }
+
 // Landed reports whether the object found at the attempt's target is a write
 // of ours, and returns its receipt.
 func (e *Entry) Landed(found store.Object) (Receipt, bool) {

@@ -34,20 +34,26 @@ type Entry struct {
 	// Conflicted nodes have lost their name to the bucket's version.
 	Conflicted bool     `json:"conflicted,omitempty"`
 	Lineage    *Lineage `json:"lineage,omitempty"`
+	// Vacancy is the name that a file last left in a directory.
+	Vacancy *Vacancy `json:"vacancy,omitempty"`
 }
 
 // Lineage ties a file that was made here to the one whose name it took, until it is uploaded.
 type Lineage struct {
-	// Forebear is the node whose object's guards a file is to have.
-	Forebear node.ID `json:"forebear,omitempty"`
+	// Forebear is the node whose object's guards a file is to have, and Key the one that it had at the time.
+	Forebear node.ID   `json:"forebear,omitempty"`
+	Key      store.Key `json:"key,omitempty"`
+	Descent  Descent   `json:"descent,omitempty"`
 	// Heirs are the files that were given this one as their forebear.
 	Heirs []node.ID `json:"heirs,omitempty"`
-	// Left is the name that a file last left in a directory, and Leaver the forebear of whoever takes it.
-	Left   string  `json:"left,omitempty"`
-	Leaver node.ID `json:"leaver,omitempty"`
-	// Key is the one that the Forebear or the Leaver had at the time.
-	Key     store.Key `json:"key,omitempty"`
-	Descent Descent   `json:"descent,omitempty"`
+}
+
+// Vacancy is a free name, with the start of the [Lineage] of the file that takes it.
+type Vacancy struct {
+	Name     string    `json:"name"`
+	Forebear node.ID   `json:"forebear"`
+	Key      store.Key `json:"key"`
+	Descent  Descent   `json:"descent,omitempty"`
 }
 
 // Descent says how far a file can be taken for a new version of its forebear.

@@ -67,7 +67,7 @@ func readGuard[G store.ACL | store.Tags](
 	return guard, true, b.do(ctx, func(ctx context.Context) error { return b.api.holds(ctx, v) })
 }
 
-// turnedDown reports whether the server will not take a request about a guard.
+// turnedDown reports whether the server will not take a request.
 func turnedDown(err error) bool { return errors.Is(err, store.ErrRefused) || declined(err) }
 
 // unanswered reports whether a failure says nothing of the request that met it.

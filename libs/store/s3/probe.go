@@ -234,7 +234,7 @@ func (p *probe) tryRename(ctx context.Context) error {
 	etag, err := fetch(ctx, p.Bucket, func(ctx context.Context) (store.ETag, error) {
 		return p.api.rename(ctx, p.a.Key, p.b.Key, conditions{})
 	})
-	if declined(err) || errors.Is(err, store.ErrRefused) {
+	if turnedDown(err) {
 		p.b.ETag = ""
 		return p.put(ctx, &p.b)
 	}
@@ -273,7 +273,7 @@ func (p *probe) tryBatchDelete(ctx context.Context) error {
 		works, err = deletes(p.b.ETag)
 	}
 	p.Learn(store.Quirks{NoBatchDelete: !works})
-	if declined(err) || errors.Is(err, store.ErrRefused) || errors.Is(err, store.ErrChanged) {
+	if turnedDown(err) || errors.Is(err, store.ErrChanged) {
 		return nil
 	}
 	return err

@@ -125,7 +125,7 @@ func (p *probe) clear(ctx context.Context) error {
 // some of it. It fails only if trying again later may help.
 func (p *probe) sweep(ctx context.Context) (kept bool, err error) {
 	note := func(outcome error) {
-		if errors.Is(outcome, store.ErrRefused) || declined(outcome) {
+		if turnedDown(outcome) {
 			kept = true
 		} else {
 			err = cmp.Or(err, outcome)

@@ -33,7 +33,7 @@ func lineage(e *index.Entry) index.Lineage {
 func (t *txn) editLineage(e *index.Entry, edit func(*index.Lineage)) {
 	l := lineage(e)
 	edit(&l)
-	if e.Lineage = &l; l.Forebear == 0 && len(l.Heirs) == 0 && l.Leaver == 0 {
+	if e.Lineage = &l; l.Forebear == 0 && len(l.Heirs) == 0 {
 		e.Lineage = nil
 	}
 	t.save(e)
@@ -106,9 +106,8 @@ func (t *txn) passOn(o turnover) {
 	}
 	for _, v := range o.left {
 		if old, dir := t.entry(v.forebear), t.entry(v.dir); old != nil && dir != nil && t.child(v.dir, v.name) == nil {
-			t.editLineage(dir, func(l *index.Lineage) {
-				*l = index.Lineage{Left: v.name, Leaver: old.ID, Key: old.Key, Descent: v.descent}
-			})
+			dir.Vacancy = &index.Vacancy{Name: v.name, Forebear: old.ID, Key: old.Key, Descent: v.descent}
+			t.save(dir)
 		}
 	}
 }
@@ -121,13 +120,17 @@ func (t *txn) vacancyOf(e *index.Entry, left []vacancy) vacancy {
 		}
 	}
 	dir := t.entry(e.Parent)
-	if l := lineage(dir); l.Left == e.Name {
-		t.editLineage(dir, func(l *index.Lineage) { *l = index.Lineage{} })
-		if old := t.entry(l.Leaver); old != nil && old.Key == l.Key {
-			return vacancy{forebear: old.ID, descent: max(l.Descent, index.DescentLikely)}
+	if dir == nil {
+		return vacancy{}
+	}
+	if v := dir.Vacancy; v != nil && v.Name == e.Name {
+		dir.Vacancy = nil
+		t.save(dir)
+		if old := t.entry(v.Forebear); old != nil && old.Key == v.Key {
+			return vacancy{forebear: old.ID, descent: max(v.Descent, index.DescentLikely)}
 		}
 	}
-	if dir == nil || !dir.InBucket() {
+	if !dir.InBucket() {
 		return vacancy{}
 	}
 	return vacancy{forebear: t.ref(bucketKeys, key(dir.Key)+key(e.Name)), descent: index.DescentLikely}

@@ -31,16 +31,13 @@ type move struct {
 
 func waitFor(blocker *index.Entry) move { return move{step: stepWait, other: blocker} }
 
-// writing reports whether a node has an attempt that may have made an object.
-func writing(e *index.Entry) bool { return e.Attempt != nil && len(e.Attempt.Tries) > 0 }
-
 // next returns the move of a node. Busy nodes are in the uploader's hands.
 func (t *txn) next(e *index.Entry, busy map[node.ID]bool) move {
 	m := t.wish(e)
 	if m.step == stepWait && t.deadlocked(e, m.other, busy) {
 		m = t.park(e)
 	}
-	if writing(e) && (m.step != e.Attempt.Step || m.target != e.Attempt.Target) {
+	if e.Writing() && (m.step != e.Attempt.Step || m.target != e.Attempt.Target) {
 		return move{step: index.StepSettle, target: e.Attempt.Target}
 	}
 	return m

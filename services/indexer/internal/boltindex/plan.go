@@ -87,7 +87,7 @@ func (p *planner) due() []node.ID {
 
 func (p *planner) consider(e *index.Entry) {
 	room := &p.room
-	if e.State == node.Deleted && e.Kind != node.Dir && !writing(e) {
+	if e.State == node.Deleted && e.Kind != node.Dir && !e.Writing() {
 		room = &p.deleteRoom
 	}
 	if *room <= 0 {

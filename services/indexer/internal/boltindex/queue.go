@@ -200,7 +200,7 @@ func (db *DB) Fail(ctx context.Context, f index.Failure) error {
 		if f.Refused {
 			status = index.StatusRefused
 		}
-		if e.Attempt != nil && !writing(e) {
+		if e.Attempt != nil && !e.Writing() {
 			t.closeAttempt(e) // a delete that lands late is conditional, and harms nobody
 		}
 		t.state.UploadFailures++

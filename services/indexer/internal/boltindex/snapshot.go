@@ -55,7 +55,7 @@ func (s *snapshots) TakeSnapshot(ctx context.Context) (stats index.Stats, err er
 func (t *txn) disownCompletions() {
 	for _, id := range t.scan(bucketTargets, "", "") {
 		e := t.entry(toID(id))
-		if a := e.Attempt; a != nil && a.Step == index.StepSend && a.Upload != "" && len(a.Tries) > 0 {
+		if a := e.Attempt; e.Writing() && a.Step == index.StepSend && a.Upload != "" {
 			a.Tries[len(a.Tries)-1].Size = 0
 			t.save(e)
 		}

@@ -88,7 +88,7 @@ func (t *task) forebear(ctx context.Context) (*store.Headers, error) {
 		return nil, index.ErrOutdated
 	case err != nil:
 		return nil, err
-	case now.Attempt != nil && len(now.Attempt.Tries) > 0:
+	case now.Writing():
 		return nil, fmt.Errorf("wait for %q, whose access this file takes over", planned.Key)
 	}
 	t.log().Warn("the file is written as private, without the tags and KMS key of the object that it was saved in place of: another client has changed that",

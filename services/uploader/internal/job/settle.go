@@ -18,9 +18,8 @@ const lateLanding = 3 * time.Second
 // unsettled reports whether an earlier job left an attempt that must be looked
 // into. The reservation that comes with a delete is none.
 func unsettled(job *index.Job) bool {
-	attempt := job.Entry.Attempt
 	deletes := job.Step == index.StepDelete || job.Step == index.StepUnmark
-	return attempt != nil && (!deletes || len(attempt.Tries) > 0)
+	return job.Entry.Writing() || job.Entry.Attempt != nil && !deletes
 }
 
 // settle finds out what became of an open attempt, and reports whether that was
@@ -41,7 +40,7 @@ func (t *task) settle(ctx context.Context) (over bool, err error) {
 	}
 	// A request can outlive its sender. If it landed after we had forgotten it, a
 	// deleted file would come back, and a renamed one be there twice.
-	if len(attempt.Tries) > 0 {
+	if t.Entry.Writing() {
 		if err := sleep(ctx, lateLanding-time.Since(*t.cutOff.Load())); err != nil {
 			return true, err
 		}
@@ -54,7 +53,7 @@ func (t *task) settle(ctx context.Context) (over bool, err error) {
 
 // claimAttempt looks whether a try has landed, and reports whether the job ends with that.
 func (t *task) claimAttempt(ctx context.Context) (over bool, err error) {
-	if len(t.Entry.Attempt.Tries) == 0 {
+	if !t.Entry.Writing() {
 		return false, nil
 	}
 	found, err := t.head(ctx, t.Entry.Attempt.Target.Key)

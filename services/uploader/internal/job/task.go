@@ -156,7 +156,7 @@ func (t *task) retag(ctx context.Context, landed store.Version, try index.Try) e
 			break
 		}
 		t.log().Warn("the object may lack its tags, which cannot be set yet", zap.Error(err))
-		if err := sleep(ctx, min(time.Second<<min(failures, 8), t.env.Backoff.Longest)); err != nil {
+		if err := sleep(ctx, t.env.Backoff.After(failures)); err != nil {
 			return err
 		}
 	}

@@ -21,7 +21,7 @@ const clockSkew = time.Minute
 func (t *task) createUpload(ctx context.Context, partSize int64, old *store.Headers) error {
 	try := t.Try(objmeta.NewWriteID())
 	try.Size, try.Tags, try.OnlyMD5 = 0, old.Guards.Tags, !t.env.Provider.Quirks().PartCRC32C
-	if attempt := t.Entry.Attempt; attempt != nil && attempt.PartSize > 0 && len(attempt.Tries) > 0 {
+	if attempt := t.Entry.Attempt; t.Entry.Writing() && attempt.PartSize > 0 {
 		// An upload that was never asked to complete cannot land: take its place.
 		if last := attempt.Tries[len(attempt.Tries)-1]; last.Size == 0 {
 			try.WriteID = last.WriteID
