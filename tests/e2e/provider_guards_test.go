@@ -3,6 +3,7 @@ package e2e
 import (
 	"bytes"
 	"net/http"
+	"strings"
 	"testing"
 
 	"tigrisfs/tests/harness"
@@ -199,13 +200,38 @@ func TestLostReplyDoesNotHideALostACL(t *testing.T) {
 	r.explains(harness.Uploader, "default ACL")
 }
 
-func TestKeepingBothSaysThatTheCopyHasNoGuards(t *testing.T) {
+func TestResolvingSaysWhenGuardsAreNotKept(t *testing.T) {
 	t.Parallel()
-	r := mountSecret(t, proxy.AWS)
-	r.sh("cat secret; printf x >> secret")
-	r.bucket.Put("secret", []byte("theirs"))
+	cases := []struct {
+		// from is changed by script, and is then at path. Another client writes rival, or else deletes from.
+		from, script, path, rival, keep string
+		says                            bool
+	}{
+		{"a", "printf x >> a", "a", "a", "both", true},
+		{"b", "printf x >> b", "b", "b", "local", false},
+		{"c", "printf x >> c", "c", "", "local", true},
+		{"d", "printf x >> d; mv d d2", "d2", "d2", "local", true},
+		{"e", "sed -i s/e/x/ e; mv e e2", "e2", "e2", "local", true},
+	}
+	bucket := server{setup: withProperties}.bucketWith(t, contents{"a": "a", "b": "b", "c": "c", "d": "d", "e": "e"})
+	r := mountBucket(t, bucket)
+	for _, c := range cases {
+		r.proxy.SetProperties(c.from, proxy.Properties{Tags: map[string]string{"was": c.from}})
+		r.sh("cat " + c.from + "; " + c.script)
+		if c.rival == "" {
+			bucket.Delete(c.from)
+			continue
+		}
+		bucket.Put(c.rival, []byte("theirs"))
+		r.proxy.SetProperties(c.rival, proxy.Properties{Grants: readByAll})
+	}
 	exitsSaying(t, r.Run("sync"), 1, "conflict")
-	exitsSaying(t, r.Run("conflicts", "resolve", r.Path("secret"), "--keep", "both"), 0, "ACL")
+	for _, c := range cases {
+		result := r.MustRun("conflicts", "resolve", r.Path(c.path), "--keep", c.keep)
+		if strings.Contains(result.Stderr, "ACL") != c.says {
+			t.Errorf("after %q, --keep %s says %q; a word on the ACL wanted: %t", c.script, c.keep, result.Stderr, c.says)
+		}
+	}
 }
 
 func TestTagsAreSetThoughTheMounterRecordsTheUpload(t *testing.T) {

@@ -15,7 +15,6 @@ import (
 	"tigrisfs/libs/protocol"
 	"tigrisfs/libs/ranges"
 	"tigrisfs/libs/service"
-	"tigrisfs/libs/store"
 	"tigrisfs/libs/store/s3"
 	"tigrisfs/services/tigrisfs/internal/conflict"
 	"tigrisfs/services/tigrisfs/internal/stack"
@@ -182,24 +181,14 @@ func (a *app) resolve(ctx context.Context, s *stack.Stack, resolver conflict.Res
 	}
 	settled, err := resolver.Resolve(ctx, chosen)
 	if len(settled) > 0 {
-		if resolver.Keep == conflict.KeepBoth && chosen[0].Kind == index.ConflictWrite && guarded(ctx, bucket, chosen[0].Key) {
-			a.note("the copy of %s is a new object: it gets the ACL and encryption of a new file and no tags, not the original's", chosen[0].Path)
+		for i, resolution := range settled {
+			a.noteGuards(ctx, bucket, chosen[i], resolution)
 		}
 		if err := a.print(resolved{settled, s.Mount()}); err != nil {
 			return err
 		}
 	}
 	return err
-}
-
-// guarded reports whether an object has, or may have, an ACL, tags or a KMS key.
-func guarded(ctx context.Context, bucket *s3.Bucket, key store.Key) bool {
-	object, err := bucket.Head(ctx, key)
-	if err != nil {
-		return true
-	}
-	guards, err := bucket.Guards(ctx, store.Version{Key: key, ETag: object.ETag})
-	return err != nil || guards.ACL.Reach != "" || guards.Tags != "" || guards.TagsHidden || object.Headers.Encryption.ByKMS()
 }
 
 // showTimeout is how long a report of conflicts waits for the mount to agree with it.
