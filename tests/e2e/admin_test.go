@@ -157,7 +157,7 @@ func TestAdminTellsOfAServiceThatIsDown(t *testing.T) {
 func TestAdminPortInUseStopsTheStart(t *testing.T) {
 	t.Parallel()
 	address := adminListener(t).Addr().String()
-	stack := harness.NewStack(t, harness.NewBucket(t), harness.Set("admin.listen", address))
+	stack := newStack(t, harness.NewBucket(t), harness.Set("admin.listen", address))
 	exitsSaying(t, stack.Run("up", "-d"), 1, "admin.listen", address, "already in use")
 	nothingRuns(t, stack)
 }

@@ -12,7 +12,7 @@ import (
 func TestResolveSeveralConflictsAtOnePath(t *testing.T) {
 	t.Parallel()
 	bucket := harness.NewBucket(t)
-	stack := harness.NewStack(t, bucket, neverDue)
+	stack := newStack(t, bucket, neverDue)
 	stack.Up()
 	path := stack.Path("cut.edl")
 	for _, round := range []string{"first", "second"} {

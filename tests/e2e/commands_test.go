@@ -12,7 +12,7 @@ import (
 )
 
 func TestEveryProgramTellsItsVersion(t *testing.T) {
-	stack := harness.NewStack(t, harness.NewBucket(t))
+	stack := newStack(t, harness.NewBucket(t))
 	version := strings.TrimPrefix(stack.MustRun("--version").Stdout, "tigrisfs ")
 	for _, name := range supervised {
 		program := "tigrisfs-" + string(name)
@@ -21,7 +21,7 @@ func TestEveryProgramTellsItsVersion(t *testing.T) {
 }
 
 func TestCommandsSayThatNothingRuns(t *testing.T) {
-	stack := harness.NewStack(t, harness.NewBucket(t))
+	stack := newStack(t, harness.NewBucket(t))
 	for _, command := range []string{"status", "status --json", "sync", "inspect a", "conflicts"} {
 		exitsSaying(t, stack.Run(strings.Fields(command)...), 1, "not running", "tigrisfs up")
 	}
@@ -31,7 +31,7 @@ func TestStatusShowsTheQueueAndItsErrors(t *testing.T) {
 	const name = "no\n\x1b[2Jentry"
 	bucket := harness.NewBucket(t)
 	refusal := bucket.Proxy.Add(proxy.On(proxy.Put).Key(name), proxy.Refuse(403, "AccessDenied"))
-	stack := harness.NewStack(t, bucket)
+	stack := newStack(t, bucket)
 	stack.Up()
 	harness.WriteFile(t, stack.Path(name), []byte("refused"))
 	harness.WriteFile(t, stack.Path("fine/a"), []byte("fine"))
@@ -89,7 +89,7 @@ func TestSyncOfAPath(t *testing.T) {
 func TestSyncGivesUpOfflineAndRetriesAtOnce(t *testing.T) {
 	t.Parallel()
 	bucket := harness.NewBucket(t)
-	stack := harness.NewStack(t, bucket, neverDue, harness.Set("upload.retry_interval_sec", 600), harness.Set("upload.max_retry_sec", 600))
+	stack := newStack(t, bucket, neverDue, harness.Set("upload.retry_interval_sec", 600), harness.Set("upload.max_retry_sec", 600))
 	stack.Up()
 	harness.WriteFile(t, stack.Path("a.txt"), []byte("hello"))
 	bucket.Proxy.Down()
@@ -122,7 +122,7 @@ func TestInspectShowsCachedAndDirtyRanges(t *testing.T) {
 	bucket := harness.NewBucket(t)
 	content := harness.Random(1, 1<<20)
 	etag := strings.Trim(bucket.Put("deep/down/a", content.Bytes()), `"`)
-	stack := harness.NewStack(t, bucket, neverDue)
+	stack := newStack(t, bucket, neverDue)
 	stack.Up()
 
 	if in := stack.Inspect("deep/down/a"); in.ETag != etag || in.Size != content.Size || in.Complete || in.MtimeRemote.IsZero() {
@@ -155,7 +155,7 @@ func TestResolveKeepsWhatWasAskedFor(t *testing.T) {
 	for keep, want := range map[string][]string{"local": {"ours"}, "remote": {"theirs"}, "both": {"ours", "theirs"}} {
 		t.Run(keep, func(t *testing.T) {
 			bucket := harness.NewBucket(t)
-			stack := harness.NewStack(t, bucket, neverDue)
+			stack := newStack(t, bucket, neverDue)
 			stack.Up()
 			path := stack.Path("cut.edl")
 			harness.WriteFile(t, path, []byte("ours"))
@@ -188,7 +188,7 @@ func TestResolveKeepsWhatWasAskedFor(t *testing.T) {
 func TestResolveAsksBeforeZeroingMissingBytes(t *testing.T) {
 	bucket := harness.NewBucket(t)
 	bucket.Put("cut.edl", harness.Random(1, 1<<20).Bytes())
-	stack := harness.NewStack(t, bucket, neverDue)
+	stack := newStack(t, bucket, neverDue)
 	stack.Up()
 	path := stack.Path("cut.edl")
 	stack.MustExec(stack.Mount, "sh", "-c", "printf ours >> cut.edl")
@@ -214,7 +214,7 @@ func TestDoctorReportsTheProvider(t *testing.T) {
 		t.Run(string(provider), func(t *testing.T) {
 			bucket := harness.NewBucket(t)
 			bucket.Proxy.Imitate(provider)
-			stack := harness.NewStack(t, bucket, harness.Set("fail_safe.disk_min_free_percent", 0), harness.Set("cache_size_gb", 0.1))
+			stack := newStack(t, bucket, harness.Set("fail_safe.disk_min_free_percent", 0), harness.Set("cache_size_gb", 0.1))
 			var warned []string
 			for _, c := range harness.Report[struct{ Checks []check }](stack, "doctor").Checks {
 				if c.Result != "ok" && c.Remedy != "" {

@@ -71,12 +71,12 @@ func (r *mountRig) identity() string {
 // stoppedRig returns a stack that has never run, on a new bucket.
 func stoppedRig(t *testing.T, settings ...harness.Setting) *mountRig {
 	bucket := harness.NewBucket(t)
-	return &mountRig{uploadRig{Stack: harness.NewStack(t, bucket, settings...), t: t, bucket: bucket, proxy: bucket.Proxy}}
+	return &mountRig{uploadRig{Stack: newStack(t, bucket, settings...), t: t, bucket: bucket, proxy: bucket.Proxy}}
 }
 
 // freezingRig is a stoppedRig whose prefix makes its identity as long as frozenIdentity.
 func freezingRig(t *testing.T) (r *mountRig, prefix string) {
-	r = stoppedRig(t, neverDue, smallJournal, harness.Set("chunk_mb", 1))
+	r = stoppedRig(t, neverDue, harness.Set("chunk_mb", 1))
 	prefix = strings.Repeat("p", len(frozenIdentity)-len(r.identity())-1) + "/"
 	r.Configure(harness.Set("bucket", r.bucket.Name+":"+prefix))
 	return r, prefix

@@ -156,7 +156,7 @@ func TestFrozenBackupsRestoreAndDrain(t *testing.T) {
 	for _, archive := range archives {
 		t.Run(filepath.Base(archive), func(t *testing.T) {
 			t.Parallel()
-			r := stoppedRig(t, neverDue, smallJournal)
+			r := stoppedRig(t, neverDue)
 			r.MustExec(r.Home, "tar", "--no-same-owner", "-xzf", archive)
 			var sides backupSides
 			r.check(json.Unmarshal(harness.ReadFile(t, filepath.Join(r.Home, "sides.json")), &sides))

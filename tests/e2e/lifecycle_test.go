@@ -56,7 +56,7 @@ func signalProcess(t *testing.T, pid int, signal syscall.Signal) {
 func queueHeld(t *testing.T, up func(*harness.Stack)) (*harness.Bucket, *harness.Stack, *proxy.Rule) {
 	t.Helper()
 	bucket := harness.NewBucket(t)
-	stack := harness.NewStack(t, bucket)
+	stack := newStack(t, bucket)
 	held := bucket.Proxy.Add(proxy.On(proxy.Put).Key("held.txt"), proxy.Hold())
 	up(stack)
 	harness.WriteFile(t, stack.Path("held.txt"), []byte("precious"))
@@ -82,7 +82,7 @@ func TestEveryWayToStopDrains(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			bucket := harness.NewBucket(t)
-			stack := harness.NewStack(t, bucket, neverDue)
+			stack := newStack(t, bucket, neverDue)
 			up := upInForeground(t, stack)
 			content := harness.Random(1, 3<<20)
 			harness.WriteFile(t, stack.Path("dir/a"), content.Bytes())
@@ -100,7 +100,7 @@ func TestEveryWayToStopDrains(t *testing.T) {
 }
 
 func TestServicesAreOutOfReachOfCtrlC(t *testing.T) {
-	stack := harness.NewStack(t, harness.NewBucket(t))
+	stack := newStack(t, harness.NewBucket(t))
 	upInForeground(t, stack)
 	for name, service := range stack.Status().Services {
 		if group, err := syscall.Getpgid(service.PID); err != nil || group != service.PID {
@@ -145,7 +145,7 @@ func TestDrainCanBeCutShort(t *testing.T) {
 
 func TestBusyMountRefusesDown(t *testing.T) {
 	bucket := harness.NewBucket(t)
-	stack := harness.NewStack(t, bucket)
+	stack := newStack(t, bucket)
 	stack.Up()
 	file := harness.NewHolder(t).Open(stack.Path("open.txt"), os.O_CREATE|os.O_WRONLY)
 
@@ -162,7 +162,7 @@ func TestBusyMountRefusesDown(t *testing.T) {
 }
 
 func TestDownFromInsideTheMount(t *testing.T) {
-	stack := harness.NewStack(t, harness.NewBucket(t))
+	stack := newStack(t, harness.NewBucket(t))
 	stack.Up()
 	stack.MustExec(stack.Mount, harness.Binary(t, "tigrisfs"), "down", "--config", stack.Config)
 	nothingRuns(t, stack)
@@ -230,7 +230,7 @@ func breakIndexer(t *testing.T, stack *harness.Stack) {
 }
 
 func TestStatusAndDownWorkWithoutTheIndexer(t *testing.T) {
-	stack := harness.NewStack(t, harness.NewBucket(t))
+	stack := newStack(t, harness.NewBucket(t))
 	stack.Up()
 	breakIndexer(t, stack)
 	stack.SkipClosingCheck("its index is gone")
@@ -243,7 +243,7 @@ func TestServicesRunAloneInAnyOrder(t *testing.T) {
 	for _, order := range []string{"indexer uploader mounter", "mounter uploader indexer", "uploader indexer mounter"} {
 		t.Run(order, func(t *testing.T) {
 			bucket := harness.NewBucket(t)
-			stack := harness.NewStack(t, bucket)
+			stack := newStack(t, bucket)
 			var processes []*harness.Process
 			for name := range strings.FieldsSeq(order) {
 				program := harness.Binary(t, "tigrisfs-"+name)
@@ -273,7 +273,7 @@ func TestServicesRunAloneInAnyOrder(t *testing.T) {
 }
 
 func TestReadAheadIsRaisedWherePermitted(t *testing.T) {
-	stack := harness.NewStack(t, harness.NewBucket(t))
+	stack := newStack(t, harness.NewBucket(t))
 	stack.Up()
 	harness.WriteFile(t, stack.Path("a"), nil)
 	info, _, err := mountpoint.Find(stack.Mount)

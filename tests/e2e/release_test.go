@@ -12,7 +12,7 @@ import (
 func TestReleaseObeysNoTrap(t *testing.T) {
 	t.Parallel()
 	bucket := harness.NewBucket(t)
-	stack := harness.NewStack(t, bucket, smallJournal)
+	stack := newStack(t, bucket)
 	trap := failpoint.Trap{Action: failpoint.Kill, Point: failpoint.JournalAppended, Hit: 1, Mark: filepath.Join(stack.Home, "sprung")}
 	stack.Env = append(stack.Env, failpoint.Variable+"="+trap.String())
 	stack.Up()

@@ -60,7 +60,7 @@ func TestRestartReplacesOneServiceAlone(t *testing.T) {
 
 func TestRestartRefusals(t *testing.T) {
 	t.Parallel()
-	stack := harness.NewStack(t, harness.NewBucket(t))
+	stack := newStack(t, harness.NewBucket(t))
 	exitsSaying(t, stack.Run("restart", "uploder"), 2, `"uploder"`, "indexer, uploader, mounter")
 	exitsSaying(t, stack.Run("restart"), 2, "indexer, uploader, mounter")
 	exitsSaying(t, stack.Run("restart", "uploader"), 1, "not running")
@@ -110,7 +110,7 @@ type restartRig struct {
 
 func newRestartRig(t *testing.T, bucket *harness.Bucket) restartRig {
 	t.Helper()
-	r := restartRig{Stack: harness.NewStack(t, bucket, neverDue), t: t}
+	r := restartRig{Stack: newStack(t, bucket, neverDue), t: t}
 	r.bin = r.Home
 	r.MustExec(r.bin, "cp", harness.Binary(t, "tigrisfs"), ".")
 	for _, name := range restartable {
@@ -213,7 +213,7 @@ func TestContainerSeesTheFilesAfterAMounterRestart(t *testing.T) {
 	}
 	bucket := harness.NewBucket(t)
 	bucket.Put("a", []byte("hello"))
-	stack := harness.NewStack(t, bucket)
+	stack := newStack(t, bucket)
 	parent, volume := filepath.Join(stack.Home, "parent"), filepath.Join(stack.Home, "volume")
 	stack.Mount = filepath.Join(parent, "mnt")
 	stack.Configure(harness.Set("mount_point", stack.Mount))

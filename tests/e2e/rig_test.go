@@ -21,8 +21,11 @@ const (
 // alwaysCheck trusts nothing that is cached without asking the bucket.
 var alwaysCheck = harness.Set("metadata_ttl_sec", 0)
 
-// smallJournal spares each start the writing of a journal of the usual 64 MiB.
-var smallJournal = harness.Set("cache_size_gb", 0.25)
+// newStack has a small cache, which spares its start the writing of a journal of the usual 64 MiB.
+func newStack(t *testing.T, bucket *harness.Bucket, settings ...harness.Setting) *harness.Stack {
+	t.Helper()
+	return harness.NewStack(t, bucket, append([]harness.Setting{harness.Set("cache_size_gb", 0.25)}, settings...)...)
+}
 
 // contents is the content of files by path, or of objects by key.
 type contents map[string]string
@@ -50,7 +53,7 @@ func mountBucket(t *testing.T, bucket *harness.Bucket, settings ...harness.Setti
 // stackOn is mountBucket without the start.
 func stackOn(t *testing.T, bucket *harness.Bucket, settings ...harness.Setting) *mountRig {
 	t.Helper()
-	stack := harness.NewStack(t, bucket, append([]harness.Setting{neverDue, smallJournal, harness.Set("metadata_ttl_sec", 600)}, settings...)...)
+	stack := newStack(t, bucket, append([]harness.Setting{neverDue, harness.Set("metadata_ttl_sec", 600)}, settings...)...)
 	return &mountRig{uploadRig{Stack: stack, t: t, bucket: bucket, proxy: bucket.Proxy}}
 }
 

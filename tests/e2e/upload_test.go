@@ -32,7 +32,7 @@ var onlyOnSync = harness.Set("upload.delay_ms", 60_000)
 
 func newUploadRig(t *testing.T, bucket *harness.Bucket, settings ...harness.Setting) *uploadRig {
 	t.Helper()
-	r := &uploadRig{Stack: harness.NewStack(t, bucket, append([]harness.Setting{smallJournal}, settings...)...), t: t, bucket: bucket, proxy: bucket.Proxy}
+	r := &uploadRig{Stack: newStack(t, bucket, settings...), t: t, bucket: bucket, proxy: bucket.Proxy}
 	r.Up()
 	r.write("first", nil)
 	r.SyncAndProbe()
@@ -370,7 +370,7 @@ func TestUploadOfARefusedKeyHoldsUpNoOther(t *testing.T) {
 func TestUploadPicksUpRenewedCredentials(t *testing.T) {
 	t.Parallel()
 	bucket := harness.NewBucket(t)
-	stack := harness.NewStack(t, bucket, harness.Unset("access_key_id"), harness.Unset("secret_access_key"))
+	stack := newStack(t, bucket, harness.Unset("access_key_id"), harness.Unset("secret_access_key"))
 	r := &uploadRig{Stack: stack, t: t, bucket: bucket, proxy: bucket.Proxy}
 	issue := func(accessKey string) {
 		r.proxy.Accept(accessKey)

@@ -40,7 +40,7 @@ func newVolumeRig(t *testing.T, script string) volumeRig {
 		t.Skip("only root can mount a volume")
 	}
 	bucket := harness.NewBucket(t)
-	stack := harness.NewStack(t, bucket, neverDue)
+	stack := newStack(t, bucket, neverDue)
 	r := volumeRig{
 		mountRig: &mountRig{uploadRig{Stack: stack, t: t, bucket: bucket, proxy: bucket.Proxy}},
 		host:     mountpoint.Resolve(filepath.Join(stack.Home, "host")),
@@ -183,8 +183,8 @@ func TestAnotherTigrisFSOnAVolumeIsRefused(t *testing.T) {
 	r := newVolumeRig(t, volumes["a bind mount"])
 	r.Up()
 	there := harness.Set("mount_point", r.Mount)
-	startIsRefused(t, harness.NewStack(t, r.bucket, there), "another tigrisfs is serving")
-	startIsRefused(t, harness.NewStack(t, harness.NewBucket(t), there), r.bucket.Name, "already mounted")
+	startIsRefused(t, newStack(t, r.bucket, there), "another tigrisfs is serving")
+	startIsRefused(t, newStack(t, harness.NewBucket(t), there), r.bucket.Name, "already mounted")
 	r.prints("printf unharmed >a; cat a", "unharmed")
 }
 

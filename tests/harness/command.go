@@ -51,7 +51,9 @@ func (s *Stack) MustRun(args ...string) Result {
 // Start is Run without the waiting.
 func (s *Stack) Start(args ...string) *Process {
 	s.t.Helper()
-	return s.Spawn(s.Home, s.Binary("tigrisfs"), slices.Concat(args, []string{"--config", s.Config})...)
+	cmd := exec.Command(s.Binary("tigrisfs"), slices.Concat(args, []string{"--config", s.Config})...)
+	cmd.Dir, cmd.Env = s.Home, s.Env
+	return startProcess(s.t, cmd, s.Timeout)
 }
 
 // Exec runs any program in dir, which may be in the mount, with the stack's

@@ -24,13 +24,14 @@ func EventuallyWithin(t testing.TB, limit time.Duration, what string, holds func
 	}
 }
 
+// poll pauses for half the time that it has spent so far, as a look may cost the start of a program.
 func poll(limit time.Duration, holds func() bool) bool {
-	deadline := time.Now().Add(limit)
-	for pause := time.Millisecond; !holds(); pause = min(2*pause, 100*time.Millisecond) {
-		if time.Now().After(deadline) {
+	for start := time.Now(); !holds(); {
+		spent := time.Since(start)
+		if spent > limit {
 			return false
 		}
-		time.Sleep(pause)
+		time.Sleep(min(time.Millisecond+spent/2, 100*time.Millisecond))
 	}
 	return true
 }

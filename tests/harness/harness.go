@@ -34,6 +34,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"runtime/debug"
 	"sync"
 	"testing"
 
@@ -74,6 +75,7 @@ func run(m *testing.M) (code int, err error) {
 	if shared.tempDir, err = os.MkdirTemp("", "tigrisfs-s3-"); err != nil {
 		return 0, err
 	}
+	debug.SetGCPercent(400) // the proxy makes much garbage, and the tests are short of cores, not memory
 	code = m.Run()
 	if shared.server != nil {
 		shared.server.Stop()

@@ -49,7 +49,7 @@ func Start(binary, dataDir string) (server *Server, err error) {
 
 func start(binary, dataDir string) (*Server, error) {
 	cmd := exec.Command(binary, "-data", dataDir, "-access-key", AccessKey, "-secret-key", SecretKey)
-	cmd.Env = []string{"AWS_EC2_METADATA_DISABLED=true"}
+	cmd.Env = []string{"AWS_EC2_METADATA_DISABLED=true", "GOGC=400"}
 	cmd.Stderr = os.Stderr
 	// Ctrl-C must not reach the server: its clients have yet to drain.
 	cmd.SysProcAttr = &syscall.SysProcAttr{Setsid: true}
