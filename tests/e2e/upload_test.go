@@ -3,6 +3,7 @@ package e2e
 import (
 	"encoding/binary"
 	"fmt"
+	"net/http"
 	"os"
 	"path/filepath"
 	"slices"
@@ -254,6 +255,33 @@ func TestWriteThatOutlivesItsUploaderIsNotForgotten(t *testing.T) {
 		r.Sync()
 		if keys := r.bucket.Keys(); look.Hits() != 1 || !slices.Equal(keys, c.keys) {
 			t.Errorf("after %d looks the bucket has %q, want %q", look.Hits(), keys, c.keys)
+		}
+	})
+}
+
+func TestFirstTryThatLandsAfterTheSecondBringsNothingBack(t *testing.T) {
+	inEachCase(t, map[string]bool{"uploader killed": true, "gateway time-out": false}, func(t *testing.T, kill bool) {
+		r := newUploadRig(t, harness.NewBucket(t))
+		fault := proxy.Answer(http.StatusGatewayTimeout, nil, "")
+		if kill {
+			fault = proxy.Hold()
+		}
+		first := r.proxy.Add(proxy.On(proxy.Put).Key("f").Times(1), fault)
+		beforeCut := time.Now()
+		r.write("f", []byte("late"))
+		harness.Eventually(t, "the write is on its way", func() bool { return first.Hits() > 0 })
+		if kill {
+			r.Crash(harness.Uploader)
+		}
+		r.Sync()
+		r.MustExec(r.Mount, "rm", "f")
+		r.Sync()
+		// Until the key is cleared, the first try fails its condition.
+		if took := time.Since(beforeCut); took < 3*time.Second {
+			t.Errorf("the key was free again after %v, when the first try could still land", took)
+		}
+		if keys := r.bucket.Keys(); !slices.Equal(keys, []string{"first"}) {
+			t.Errorf("the bucket has %q", keys)
 		}
 	})
 }

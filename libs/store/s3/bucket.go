@@ -39,6 +39,8 @@ type Hooks struct {
 	Throttled func(cause error)
 	// Lost is called when an object was written without a guard that it had, or may have had.
 	Lost func(Loss)
+	// Stray is called when a request to write a key has ended, and may yet take effect. Its calls may overlap.
+	Stray func(store.Key)
 }
 
 // Bucket is a prefix of a bucket. It is safe for concurrent use.
@@ -48,6 +50,7 @@ type Bucket struct {
 	provider *provider
 	throttle *throttle
 	losses   *losses
+	stray    func(store.Key)
 }
 
 var _ store.Store = (*Bucket)(nil)
@@ -72,7 +75,12 @@ func Open(ctx context.Context, cfg config.Config, hooks Hooks) (*Bucket, error) 
 	if err != nil {
 		return nil, err
 	}
-	b := &Bucket{provider: &provider{learnt: hooks.Learnt}, throttle: &throttle{patience: briefPatience, tell: hooks.Throttled}, losses: &losses{tell: hooks.Lost}}
+	b := &Bucket{
+		provider: &provider{learnt: hooks.Learnt},
+		throttle: &throttle{patience: briefPatience, tell: hooks.Throttled},
+		losses:   &losses{tell: hooks.Lost},
+		stray:    hooks.Stray,
+	}
 	b.link = newLink(ctx, pinger(endpoint.JoinPath(cfg.Bucket), timeout, trust), b.identify, hooks.Link)
 	b.api = newAPI(cfg, keeping, newTransport(timeout, trust, b.link))
 	return b, nil

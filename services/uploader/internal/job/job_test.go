@@ -15,6 +15,7 @@ import (
 	"tigrisfs/libs/objmeta"
 	"tigrisfs/libs/store"
 	"tigrisfs/services/uploader/internal/parts"
+	"tigrisfs/services/uploader/internal/stray"
 )
 
 // These tests stage what a real server cannot be made to do at a test's size or
@@ -40,7 +41,7 @@ type stage struct {
 
 func (s *stage) run() {
 	record := func(history.Span) {}
-	NewRunner(Env{Index: s, Bucket: s, Provider: s, Dir: cachedir.Dir(s.t.TempDir()), Log: zap.NewNop(), Uploads: 1, Record: record, Writing: func() {}}).Run(s.t.Context(), s.job, func() {})
+	NewRunner(Env{Index: s, Bucket: s, Provider: s, Strays: new(stray.Writes), Dir: cachedir.Dir(s.t.TempDir()), Log: zap.NewNop(), Uploads: 1, Record: record, Writing: func() {}}).Run(s.t.Context(), s.job, func() {})
 }
 
 func (s *stage) Quirks() store.Quirks                                   { return store.Quirks{Probed: true} }

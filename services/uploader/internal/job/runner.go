@@ -11,7 +11,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"sync/atomic"
 	"time"
 
 	"go.uber.org/zap"
@@ -25,6 +24,7 @@ import (
 	"tigrisfs/libs/store"
 	"tigrisfs/services/uploader/internal/backoff"
 	"tigrisfs/services/uploader/internal/content"
+	"tigrisfs/services/uploader/internal/stray"
 )
 
 // Provider is what jobs need of the bucket beyond [store.Store]. Package s3 describes the methods.
@@ -47,6 +47,7 @@ type Env struct {
 	Bucket     store.Store
 	Provider   Provider
 	Writers    Writers
+	Strays     *stray.Writes
 	Dir        cachedir.Dir
 	Attributes config.Attributes
 	// Uploads bounds the files whose bytes are in flight.
@@ -70,22 +71,21 @@ type Runner struct {
 	// repairTime is how long dirty bytes may fail their sum before they count
 	// as damaged. After a crash the mounter needs a moment to repair them.
 	repairTime time.Duration
-	// cutOff is when a write may last have lost its sender: at our start, or with a job that failed.
-	cutOff atomic.Pointer[time.Time]
+	// started is the latest that the writes of an earlier uploader were cut off.
+	started time.Time
 }
 
 // NewRunner returns a runner.
 func NewRunner(env Env) *Runner {
-	r := &Runner{
+	return &Runner{
 		env:        env,
 		source:     content.NewSource(env.Dir, env.Bucket),
 		fileSlots:  semaphore.NewWeighted(int64(env.Uploads)),
 		partSlots:  semaphore.NewWeighted(partsInAll),
 		copySlots:  semaphore.NewWeighted(copiesInAll),
 		repairTime: 5 * time.Second,
+		started:    time.Now(),
 	}
-	r.cutOff.Store(new(time.Now()))
-	return r
 }
 
 // Run carries out a job that is not [Batched], and tells the index how it ended.
@@ -138,9 +138,6 @@ func (t *task) finish(ctx context.Context, err error) {
 		return
 	case cachedir.IsFull(err), cachedir.IsFailed(err):
 		t.env.DiskTrouble(ctx, err)
-	}
-	if !refused(err) {
-		t.cutOff.Store(new(time.Now()))
 	}
 	wait := cmp.Or(store.RetryAfter(err), t.env.Backoff.After(t.Failures))
 	t.log().Warn("upload failed", zap.Error(err), zap.Int("failures", t.Failures+1), zap.Duration("retry_in", wait.Round(time.Millisecond)))

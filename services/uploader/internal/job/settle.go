@@ -4,16 +4,12 @@ import (
 	"context"
 	"fmt"
 	"slices"
-	"time"
 
 	"go.uber.org/zap"
 
 	"tigrisfs/libs/index"
 	"tigrisfs/libs/store"
 )
-
-// lateLanding is how long a write that was cut off is given to land.
-const lateLanding = 3 * time.Second
 
 // unsettled reports whether an earlier job left an attempt that must be looked
 // into. The reservation that comes with a delete is none.
@@ -29,6 +25,9 @@ func (t *task) settle(ctx context.Context) (over bool, err error) {
 		return t.Step == index.StepSettle, nil
 	}
 	attempt := t.Entry.Attempt
+	if t.Entry.Writing() {
+		t.env.Strays.Add(attempt.Target.Key, t.started)
+	}
 	if over, err := t.claimAttempt(ctx); over {
 		return true, err
 	}
@@ -38,12 +37,8 @@ func (t *task) settle(ctx context.Context) (over bool, err error) {
 	if err := t.abort(ctx, attempt); err != nil {
 		return true, err
 	}
-	// A request can outlive its sender. If it landed after we had forgotten it, a
-	// deleted file would come back, and a renamed one be there twice.
-	if t.Entry.Writing() {
-		if err := sleep(ctx, lateLanding-time.Since(*t.cutOff.Load())); err != nil {
-			return true, err
-		}
+	if err := t.env.Strays.Wait(ctx, attempt.Target.Key); err != nil {
+		return true, err
 	}
 	if over, err := t.claimAttempt(ctx); over {
 		return true, err

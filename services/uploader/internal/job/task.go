@@ -13,6 +13,7 @@ import (
 	"tigrisfs/libs/index"
 	"tigrisfs/libs/objmeta"
 	"tigrisfs/libs/store"
+	"tigrisfs/services/uploader/internal/backoff"
 )
 
 // lastCommit is how long a stop waits for the index to confirm an upload, which no log would tell of otherwise.
@@ -150,13 +151,14 @@ func (t *task) commit(ctx context.Context, try index.Try, etag store.ETag) error
 // retag comes before a try is recorded as landed, so that a crash cannot lose the
 // tags. It waits out failures: the mounter may record the try, and then no job comes back to it.
 func (t *task) retag(ctx context.Context, landed store.Version, try index.Try) error {
+	pauses := backoff.Policy{First: min(time.Second, t.env.Backoff.First), Longest: t.env.Backoff.Longest} // short, as the commit waits
 	for failures := 0; try.Tags != ""; failures++ {
 		err := t.env.Provider.Retag(ctx, landed, try.Tags)
 		if err == nil {
 			break
 		}
 		t.log().Warn("the object may lack its tags, which cannot be set yet", zap.Error(err))
-		if err := sleep(ctx, t.env.Backoff.After(failures)); err != nil {
+		if err := sleep(ctx, pauses.After(failures)); err != nil {
 			return err
 		}
 	}

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"os"
 	"sync"
+	"time"
 
 	"go.uber.org/zap"
 
@@ -25,6 +26,7 @@ import (
 	"tigrisfs/services/uploader/internal/job"
 	"tigrisfs/services/uploader/internal/prober"
 	"tigrisfs/services/uploader/internal/schedule"
+	"tigrisfs/services/uploader/internal/stray"
 	"tigrisfs/services/uploader/internal/throttle"
 )
 
@@ -53,8 +55,10 @@ func Run(ctx context.Context, env *service.Env) error {
 		log: env.Log, conn: conn, index: protocol.Index(conn),
 		linkUp: make(chan struct{}, 1), learnt: make(chan struct{}, 1),
 	}
+	strays := new(stray.Writes)
 	u.bucket, err = s3.Open(ctx, env.Config, s3.Hooks{
-		Link: u.linkChanged, Learnt: func(store.Quirks) { signal(u.learnt) }, Lost: u.lost,
+		Stray: func(key store.Key) { strays.Add(key, time.Now()) },
+		Link:  u.linkChanged, Learnt: func(store.Quirks) { signal(u.learnt) }, Lost: u.lost,
 		Throttled: func(cause error) { u.log.Warn("requests are waiting for the bucket", zap.Error(cause)) },
 	})
 	if err != nil {
@@ -68,7 +72,7 @@ func Run(ctx context.Context, env *service.Env) error {
 	defer recorder.Close()
 	u.prober = prober.New(u.bucket, u.index, settings.RetryInterval, env.Log)
 	u.runner = job.NewRunner(job.Env{
-		Index: u.index, Bucket: throttle.Wrap(u.noting(), settings.MaxBytesPerSec), Provider: u.bucket,
+		Index: u.index, Bucket: strays.Guard(throttle.Wrap(u.noting(), settings.MaxBytesPerSec)), Provider: u.bucket, Strays: strays,
 		Writers: hold.Mounter{Conn: conn}, Dir: env.Dir, Attributes: env.Config.Attributes, Backoff: policy, Log: env.Log,
 		Uploads: settings.MaxConcurrent, Record: recorder.Record, DiskTrouble: u.reportDisk, Writing: u.prober.Writing,
 	})
