@@ -65,9 +65,11 @@ const (
 	DescentSure Descent = iota
 	// DescentLikely is that of a file which took a name that its forebear had just left.
 	DescentLikely
-	// DescentDoubtful is that of a file which has left such a name again, or has had
-	// two forebears. It takes over no ACL that lets others in.
+	// DescentDoubtful is that of a file which has left such a name again. It takes
+	// over no ACL that lets others in.
 	DescentDoubtful
+	// DescentMixed is that of a file which has had two forebears, and remembers the first. It is doubtful too.
+	DescentMixed
 )
 
 // StaysLocal reports whether a file is complete without an object.

@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"bytes"
+	"fmt"
 	"net/http"
 	"strings"
 	"testing"
@@ -103,7 +104,7 @@ func TestSavedFileKeepsItsGuardsThroughRenames(t *testing.T) {
 		"two backups":            {"sed -i.orig s/a/x/ d/a; sed -i.orig s/x/y/ d/a", map[string]string{"d/a": "a", "d/a.orig": "a"}},
 		"its name goes on":       {"sed -i s/a/x/ d/a; mv d/a x; mv d/b d/a", map[string]string{"x": "a", "d/a": "b"}},
 		"two moved aside":        {"mv d/a a~; mv d/b b~; echo 1 > d/a; echo 2 > d/b; mv d e", map[string]string{"e/a": "a", "e/b": "b"}},
-		"over another":           {"sed -i s/a/x/ d/a; mv d/a d/b; mv d e", map[string]string{"e/b": "b"}},
+		"over another":           {"sed -i s/a/x/ d/a; mv d/a d/b; mv d e", map[string]string{"e/b": "a"}},
 		"swapped":                {"sed -i s/./x/ d/a d/b; mv d/a t; mv d/b d/a; mv t d/b", map[string]string{"d/a": "b", "d/b": "a"}},
 		"in its folder's place":  {"sed -i s/a/x/ d/a; mv d/a x; rm -r d; mv x d", map[string]string{"d": "a"}},
 		"in a folder, same name": {"sed -i s/a/x/ d/a; mv d/a x; mkdir d/a; mv x d/a/x", map[string]string{"d/a/x": "a"}},
@@ -164,6 +165,29 @@ func TestSavedFileIsPublicOnlyIfItIsThePublicOne(t *testing.T) {
 	})
 }
 
+func TestSavedFileThatTakesASecondPlaceKeepsItsGuards(t *testing.T) {
+	t.Parallel()
+	r := mountBucket(t, server{setup: withProperties}.bucketWith(t, nil))
+	for i, c := range []struct{ script, key string }{
+		{"sed -i s/s/x/ secret; mv secret page", "page"},
+		{"sed -i s/s/x/ secret; mv secret page; mv page x", "x"},
+		{"sed -i.orig s/s/x/ secret; mv secret page", "page"},
+		{"sed -i.orig s/s/x/ secret; mv page old; mv secret page", "page"},
+	} {
+		dir := fmt.Sprintf("%d/", i)
+		r.sh("mkdir " + dir + "; cd " + dir + "; echo s > secret; echo p > page")
+		r.Sync()
+		r.proxy.SetProperties(dir+"secret", secretTags)
+		r.proxy.SetProperties(dir+"page", proxy.Properties{Grants: readByAll})
+		r.sh("cd " + dir + "; " + c.script)
+		r.Sync()
+		r.hasProperties(dir+c.key, secretTags)
+		if warnings := strings.Count(r.Log(harness.Uploader), "the place of two objects"); warnings != i+1 {
+			t.Errorf("%s: %d warnings so far, want %d", c.script, warnings, i+1)
+		}
+	}
+}
+
 func TestRejectedACLIsNotLostInSilence(t *testing.T) {
 	t.Parallel()
 	r := mountSecret(t, proxy.Tigris)
@@ -205,31 +229,28 @@ func TestResolvingSaysWhenGuardsAreNotKept(t *testing.T) {
 	cases := []struct {
 		// from is changed by script, and is then at path. Another client writes rival, or else deletes from.
 		from, script, path, rival, keep string
-		says                            bool
 	}{
-		{"a", "printf x >> a", "a", "a", "both", true},
-		{"b", "printf x >> b", "b", "b", "local", false},
-		{"c", "printf x >> c", "c", "", "local", true},
-		{"d", "printf x >> d; mv d d2", "d2", "d2", "local", true},
-		{"e", "sed -i s/e/x/ e; mv e e2", "e2", "e2", "local", true},
+		{"a", "printf x >> a", "a", "a", "both"},
+		{"b", "printf x >> b", "b", "b", "local"},
+		{"c", "printf x >> c", "c", "", "local"},
+		{"d", "sed -i s/d/x/ d; mv d d2", "d2", "d2", "local"},
+		{"e", "printf x >> e", "e", "e", "remote"},
 	}
-	bucket := server{setup: withProperties}.bucketWith(t, contents{"a": "a", "b": "b", "c": "c", "d": "d", "e": "e"})
-	r := mountBucket(t, bucket)
+	r := mountBucket(t, server{setup: withProperties}.bucketWith(t, contents{"a": "a", "b": "b", "c": "c", "d": "d", "e": "e"}))
 	for _, c := range cases {
-		r.proxy.SetProperties(c.from, proxy.Properties{Tags: map[string]string{"was": c.from}})
+		r.proxy.SetProperties(c.from, secretTags)
 		r.sh("cat " + c.from + "; " + c.script)
 		if c.rival == "" {
-			bucket.Delete(c.from)
-			continue
+			r.bucket.Delete(c.from)
+		} else {
+			r.bucket.Put(c.rival, []byte("theirs"))
 		}
-		bucket.Put(c.rival, []byte("theirs"))
-		r.proxy.SetProperties(c.rival, proxy.Properties{Grants: readByAll})
 	}
 	exitsSaying(t, r.Run("sync"), 1, "conflict")
 	for _, c := range cases {
 		result := r.MustRun("conflicts", "resolve", r.Path(c.path), "--keep", c.keep)
-		if strings.Contains(result.Stderr, "ACL") != c.says {
-			t.Errorf("after %q, --keep %s says %q; a word on the ACL wanted: %t", c.script, c.keep, result.Stderr, c.says)
+		if writes := c.keep != "remote"; strings.Contains(result.Stderr, "ACL") != writes {
+			t.Errorf("after %q, --keep %s says %q; a word on the ACL wanted: %t", c.script, c.keep, result.Stderr, writes)
 		}
 	}
 }

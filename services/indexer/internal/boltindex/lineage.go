@@ -138,18 +138,18 @@ func (t *txn) vacancyOf(e *index.Entry, left []vacancy) vacancy {
 
 // bequeath makes e an heir, unless the bucket has already heard that the name was left.
 func (t *txn) bequeath(v vacancy, e *index.Entry) {
-	old, descent := t.entry(v.forebear), v.descent
+	old := t.entry(v.forebear)
 	if old == nil || old == e || old.Key == "" || t.item(old.ID) == nil && len(t.heirs(old)) == 0 {
 		return
 	}
-	switch first := t.forebear(e); {
-	case first == nil, first != old && first.Born.IsZero() && named(first): // only an earlier user of its temporary name
-	case first == old, !v.replaced:
+	if first := t.forebear(e); first != nil {
+		// It stays with the first, whose bytes it may hold. A sure heir that moves to a free name is only renamed.
+		if first != old && (v.replaced || e.Lineage.Descent != index.DescentSure) {
+			t.editLineage(e, func(l *index.Lineage) { l.Descent = index.DescentMixed })
+		}
 		return
-	default:
-		descent = index.DescentDoubtful
 	}
-	t.editLineage(e, func(l *index.Lineage) { l.Forebear, l.Key, l.Descent = old.ID, old.Key, descent })
+	t.editLineage(e, func(l *index.Lineage) { l.Forebear, l.Key, l.Descent = old.ID, old.Key, v.descent })
 	if heirs := t.heirs(old); !slices.Contains(heirs, e.ID) {
 		t.editLineage(old, func(l *index.Lineage) { l.Heirs = append(slices.Clip(heirs), e.ID) })
 	}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"slices"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -181,8 +182,9 @@ func (a *app) resolve(ctx context.Context, s *stack.Stack, resolver conflict.Res
 	}
 	settled, err := resolver.Resolve(ctx, chosen)
 	if len(settled) > 0 {
-		for i, resolution := range settled {
-			a.noteGuards(ctx, bucket, chosen[i], resolution)
+		// The object that had them is often gone, so nobody can tell whether there were any.
+		if slices.ContainsFunc(settled, func(r conflict.Resolution) bool { return r.Written != "" }) {
+			a.note("the local version is written as a new file: any ACL, tags and KMS key come from the object that it replaces, or else are a new file's")
 		}
 		if err := a.print(resolved{settled, s.Mount()}); err != nil {
 			return err

@@ -14,7 +14,6 @@ import (
 	"tigrisfs/libs/node"
 	"tigrisfs/libs/protocol"
 	"tigrisfs/libs/ranges"
-	"tigrisfs/libs/store"
 	"tigrisfs/services/tigrisfs/internal/stack"
 	"tigrisfs/services/tigrisfs/internal/text"
 )
@@ -52,8 +51,6 @@ type Resolution struct {
 	Written node.Path  `json:"written,omitempty"`
 	Deleted bool       `json:"deleted,omitempty"`
 	Zeroed  ranges.Set `json:"zeroed,omitempty"`
-	// Origin is the key of the object that the local version was made from, if any.
-	Origin store.Key `json:"-"`
 }
 
 // Resolve settles the conflicts in order, and returns those that it has
@@ -140,10 +137,7 @@ func (r Resolver) apply(ctx context.Context, c index.Conflict, version Version) 
 	if err = d.applyAttributes(version.Entry.Wanted); err == nil {
 		resolution.Written, err = r.publish(d, c)
 	}
-	resolution.Zeroed, resolution.Origin = d.loss.Missing, version.Entry.Key
-	if l := version.Entry.Lineage; l != nil && l.Forebear != 0 {
-		resolution.Origin = l.Key
-	}
+	resolution.Zeroed = d.loss.Missing
 	return resolution, writeError(path, err)
 }
 

@@ -36,6 +36,10 @@ func (t *task) inherit(ctx context.Context) (h heritage, err error) {
 		// A parked object is given the headers of the name that it is on its way to.
 		h = heritage{Headers: objmeta.Renamed(*source.Headers, own.Key, t.Path.Key(t.Entry.Kind)), size: source.Size}
 	}
+	if l := t.Entry.Lineage; l != nil && l.Descent == index.DescentMixed {
+		t.log().Warn("the file took the place of two objects before its upload, and may have the tags and KMS key of only the first",
+			zap.String("key", string(l.Key)))
+	}
 	// Editors save by making a file and renaming it over the old one. They copy
 	// its mode, and cannot know of the rest.
 	if t.Forebear != nil {
@@ -67,7 +71,7 @@ func (t *task) bequest(ctx context.Context, v store.Version) (*store.Headers, er
 	case err != nil:
 		return nil, err
 	}
-	if l := t.Entry.Lineage; l != nil && l.Descent == index.DescentDoubtful && old.Headers.Guards.ACL.Reach == store.ReachOthers {
+	if l := t.Entry.Lineage; l != nil && l.Descent >= index.DescentDoubtful && old.Headers.Guards.ACL.Reach == store.ReachOthers {
 		t.log().Warn("the file is written as private: it was renamed, and may not be a new version of the shared object whose name it took",
 			zap.String("key", string(v.Key)))
 		old.Headers.Guards.ACL = ownerOnly
@@ -91,7 +95,7 @@ func (t *task) forebear(ctx context.Context) (*store.Headers, error) {
 	case now.Writing():
 		return nil, fmt.Errorf("wait for %q, whose access this file takes over", planned.Key)
 	}
-	t.log().Warn("the file is written as private, without the tags and KMS key of the object that it was saved in place of: another client has changed that",
+	t.log().Warn("the file is written as private, without the tags and KMS key of the object that it was saved in place of: another client has changed or deleted that",
 		zap.String("key", string(planned.Key)))
 	return &store.Headers{Guards: store.Guards{ACL: ownerOnly}}, nil
 }
