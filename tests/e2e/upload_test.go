@@ -262,7 +262,7 @@ func TestWriteThatOutlivesItsUploaderIsNotForgotten(t *testing.T) {
 func TestFirstTryThatLandsAfterTheSecondBringsNothingBack(t *testing.T) {
 	inEachCase(t, map[string]bool{"uploader killed": true, "gateway time-out": false}, func(t *testing.T, kill bool) {
 		r := newUploadRig(t, harness.NewBucket(t))
-		fault := proxy.Answer(http.StatusGatewayTimeout, nil, "")
+		fault := proxy.Answer(http.StatusGatewayTimeout, http.Header{"Retry-After": {"1"}}, "")
 		if kill {
 			fault = proxy.Hold()
 		}

@@ -15,17 +15,13 @@ func (b *Bucket) create(ctx context.Context, p premise, request func(context.Con
 	var etag store.ETag
 	err := b.write(ctx, p, func(ctx context.Context, c conditions) (err error) {
 		etag, err = request(ctx, c)
-		if b.stray != nil && p.target != nil && (ctx.Err() != nil || mayLand(err)) {
+		mayLand := ctx.Err() != nil || errors.Is(err, store.ErrUnreachable) || errors.Is(err, store.ErrBusy)
+		if mayLand && p.target != nil && b.stray != nil {
 			b.stray(p.target.Key)
 		}
 		return err
 	})
 	return etag, err
-}
-
-// mayLand reports whether a write that failed may still be on its way to the bucket.
-func mayLand(err error) bool {
-	return errors.Is(err, store.ErrUnreachable) || errors.Is(err, store.ErrBusy) && !errors.Is(err, store.ErrThrottled)
 }
 
 // Put implements [store.Store].

@@ -5,6 +5,8 @@ import (
 	"slices"
 	"sync"
 	"testing"
+	"testing/synctest"
+	"time"
 
 	"go.uber.org/zap"
 
@@ -39,10 +41,14 @@ type stage struct {
 	committed    objmeta.WriteID
 }
 
-func (s *stage) run() {
-	record := func(history.Span) {}
-	NewRunner(Env{Index: s, Bucket: s, Provider: s, Strays: new(stray.Writes), Dir: cachedir.Dir(s.t.TempDir()), Log: zap.NewNop(), Uploads: 1, Record: record, Writing: func() {}}).Run(s.t.Context(), s.job, func() {})
+func (s *stage) runner() *Runner {
+	return NewRunner(Env{
+		Index: s, Bucket: s, Provider: s, Strays: new(stray.Writes), Dir: cachedir.Dir(s.t.TempDir()), Log: zap.NewNop(),
+		Uploads: 1, Record: func(history.Span) {}, Writing: func() {},
+	})
 }
+
+func (s *stage) run() { s.runner().Run(s.t.Context(), s.job, func() {}) }
 
 func (s *stage) Quirks() store.Quirks                                   { return store.Quirks{Probed: true} }
 func (s *stage) RewritesAreFree(context.Context) bool                   { return true }
@@ -58,6 +64,7 @@ func (s *stage) Content(context.Context, index.Place) (index.Content, error) {
 func (s *stage) Entry(context.Context, node.ID) (index.Entry, error)      { return s.job.Entry, nil }
 func (s *stage) Parts(context.Context, node.ID) ([]index.SentPart, error) { return s.saved, nil }
 func (s *stage) SavePart(context.Context, index.SentPart) error           { return nil }
+func (s *stage) Abandon(context.Context, node.ID) error                   { return nil }
 
 func (s *stage) Begin(_ context.Context, intent index.Intent) error {
 	s.intent = intent
@@ -171,4 +178,18 @@ func TestUploadThatMayYetCompleteKeepsItsBytes(t *testing.T) {
 			t.Errorf("%s: recorded %+v", c.name, s.intent)
 		}
 	}
+}
+
+func TestEarlierUploadersWritesAreWaitedForOnce(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := &stage{t: t}
+		runner, start := s.runner(), time.Now()
+		for _, key := range []store.Key{"a", "b", "c"} {
+			attempt := &index.Attempt{Step: index.StepSend, Target: store.Target{Key: key}, Tries: []index.Try{{WriteID: "lost"}}}
+			runner.Run(t.Context(), index.Job{Step: index.StepSettle, Target: attempt.Target, Entry: index.Entry{Attempt: attempt}}, func() {})
+			if waited := time.Since(start); waited != 3*time.Second {
+				t.Errorf("%s was given up %v after the start, want 3s", key, waited)
+			}
+		}
+	})
 }

@@ -71,8 +71,8 @@ type Runner struct {
 	// repairTime is how long dirty bytes may fail their sum before they count
 	// as damaged. After a crash the mounter needs a moment to repair them.
 	repairTime time.Duration
-	// started is the latest that the writes of an earlier uploader were cut off.
-	started time.Time
+	// tookOver is the latest that the writes of an earlier uploader were cut off.
+	tookOver time.Time
 }
 
 // NewRunner returns a runner.
@@ -84,7 +84,7 @@ func NewRunner(env Env) *Runner {
 		partSlots:  semaphore.NewWeighted(partsInAll),
 		copySlots:  semaphore.NewWeighted(copiesInAll),
 		repairTime: 5 * time.Second,
-		started:    time.Now(),
+		tookOver:   time.Now(),
 	}
 }
 

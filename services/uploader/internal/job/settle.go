@@ -26,7 +26,7 @@ func (t *task) settle(ctx context.Context) (over bool, err error) {
 	}
 	attempt := t.Entry.Attempt
 	if t.Entry.Writing() {
-		t.env.Strays.Add(attempt.Target.Key, t.started)
+		t.env.Strays.Add(attempt.Target.Key, t.tookOver)
 	}
 	if over, err := t.claimAttempt(ctx); over {
 		return true, err
