@@ -68,7 +68,7 @@ const (
 	// DescentDoubtful is that of a file which has left such a name again. It takes
 	// over no ACL that lets others in.
 	DescentDoubtful
-	// DescentMixed is that of a file which has had two forebears, and remembers the first. It is doubtful too.
+	// DescentMixed is that of a file which has had two forebears, and remembers one. It is doubtful too.
 	DescentMixed
 )
 

@@ -140,6 +140,7 @@ func TestSavedFileIsPublicOnlyIfItIsThePublicOne(t *testing.T) {
 		"made anew, folder goes": {script: "rm d/page; echo x > d/page; mv d e", key: "e/page", public: true},
 		"its name was borrowed":  {script: "mv d/page old; echo x > d/page; mv d/page diary; sed -i s/x/y/ diary", key: "diary"},
 		"saved, over a secret":   {script: "sed -i s/p/x/ d/page; mv d/page d/secret; mv d e", key: "e/secret"},
+		"saved, after a secret":  {script: "sed -i s/p/x/ d/page; rm d/secret; mv d/page d/secret; mv d e", key: "e/secret"},
 		"a secret, over it":      {script: "sed -i s/s/x/ d/secret; mv d/secret d/page", key: "d/page"},
 		"another client's ACL":   {script: "sed -i s/s/x/ d/secret; mv d/secret x", key: "x", rival: "d/secret"},
 	}, func(t *testing.T, c change) {
@@ -165,23 +166,26 @@ func TestSavedFileIsPublicOnlyIfItIsThePublicOne(t *testing.T) {
 	})
 }
 
-func TestSavedFileThatTakesASecondPlaceKeepsItsGuards(t *testing.T) {
+func TestSavedFileThatTakesASecondPlaceIsPrivateAndSaysSo(t *testing.T) {
 	t.Parallel()
 	r := mountBucket(t, server{setup: withProperties}.bucketWith(t, nil))
-	for i, c := range []struct{ script, key string }{
-		{"sed -i s/s/x/ secret; mv secret page", "page"},
-		{"sed -i s/s/x/ secret; mv secret page; mv page x", "x"},
-		{"sed -i.orig s/s/x/ secret; mv secret page", "page"},
-		{"sed -i.orig s/s/x/ secret; mv page old; mv secret page", "page"},
+	tags := func(was string) map[string]string { return map[string]string{"was": was} }
+	for i, c := range []struct{ script, key, tagsOf string }{
+		{"sed -i s/./x/ own; mv own page", "page", "own"},
+		{"sed -i s/./x/ own; mv own page; mv page x", "x", "own"},
+		// From here on, own may be a file with a backup as well as a temporary name that is used again.
+		{"sed -i.orig s/./x/ own; mv own page", "page", "page"},
+		{"sed -i.orig s/./x/ own; mv page old; mv own page", "page", "page"},
+		{"rm own; echo x > own; mv own page; mkdir d; mv page d", "d/page", "page"},
 	} {
 		dir := fmt.Sprintf("%d/", i)
-		r.sh("mkdir " + dir + "; cd " + dir + "; echo s > secret; echo p > page")
+		r.sh("mkdir " + dir + "; cd " + dir + "; echo o > own; echo p > page")
 		r.Sync()
-		r.proxy.SetProperties(dir+"secret", secretTags)
-		r.proxy.SetProperties(dir+"page", proxy.Properties{Grants: readByAll})
+		r.proxy.SetProperties(dir+"own", proxy.Properties{Tags: tags("own")})
+		r.proxy.SetProperties(dir+"page", proxy.Properties{Tags: tags("page"), Grants: readByAll})
 		r.sh("cd " + dir + "; " + c.script)
 		r.Sync()
-		r.hasProperties(dir+c.key, secretTags)
+		r.hasProperties(dir+c.key, proxy.Properties{Tags: tags(c.tagsOf)})
 		if warnings := strings.Count(r.Log(harness.Uploader), "the place of two objects"); warnings != i+1 {
 			t.Errorf("%s: %d warnings so far, want %d", c.script, warnings, i+1)
 		}

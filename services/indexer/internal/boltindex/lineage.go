@@ -138,18 +138,23 @@ func (t *txn) vacancyOf(e *index.Entry, left []vacancy) vacancy {
 
 // bequeath makes e an heir, unless the bucket has already heard that the name was left.
 func (t *txn) bequeath(v vacancy, e *index.Entry) {
-	old := t.entry(v.forebear)
+	old, descent := t.entry(v.forebear), v.descent
 	if old == nil || old == e || old.Key == "" || t.item(old.ID) == nil && len(t.heirs(old)) == 0 {
 		return
 	}
-	if first := t.forebear(e); first != nil {
-		// It stays with the first, whose bytes it may hold. A sure heir that moves to a free name is only renamed.
-		if first != old && (v.replaced || e.Lineage.Descent != index.DescentSure) {
-			t.editLineage(e, func(l *index.Lineage) { l.Descent = index.DescentMixed })
-		}
+	switch first := t.forebear(e); {
+	case first == nil:
+	case first == old:
+		return
+	case e.Lineage.Descent == index.DescentSure: // it holds the first one's bytes
+		t.editLineage(e, func(l *index.Lineage) { l.Descent = index.DescentMixed })
+		return
+	case v.replaced, first.Born.IsZero() && named(first): // the first may be just an earlier user of its temporary name
+		descent = index.DescentMixed
+	default: // a plain rename, of a file that is in doubt already
 		return
 	}
-	t.editLineage(e, func(l *index.Lineage) { l.Forebear, l.Key, l.Descent = old.ID, old.Key, v.descent })
+	t.editLineage(e, func(l *index.Lineage) { l.Forebear, l.Key, l.Descent = old.ID, old.Key, descent })
 	if heirs := t.heirs(old); !slices.Contains(heirs, e.ID) {
 		t.editLineage(old, func(l *index.Lineage) { l.Heirs = append(slices.Clip(heirs), e.ID) })
 	}

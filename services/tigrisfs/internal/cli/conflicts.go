@@ -184,7 +184,7 @@ func (a *app) resolve(ctx context.Context, s *stack.Stack, resolver conflict.Res
 	if len(settled) > 0 {
 		// The object that had them is often gone, so nobody can tell whether there were any.
 		if slices.ContainsFunc(settled, func(r conflict.Resolution) bool { return r.Written != "" }) {
-			a.note("the local version is written as a new file: any ACL, tags and KMS key come from the object that it replaces, or else are a new file's")
+			a.note("the local version is now a new file. If your bucket has ACLs, tags or KMS keys, check them: a new file gets those of the object that it replaces, or the defaults")
 		}
 		if err := a.print(resolved{settled, s.Mount()}); err != nil {
 			return err

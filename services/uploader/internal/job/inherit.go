@@ -37,8 +37,7 @@ func (t *task) inherit(ctx context.Context) (h heritage, err error) {
 		h = heritage{Headers: objmeta.Renamed(*source.Headers, own.Key, t.Path.Key(t.Entry.Kind)), size: source.Size}
 	}
 	if l := t.Entry.Lineage; l != nil && l.Descent == index.DescentMixed {
-		t.log().Warn("the file took the place of two objects before its upload, and may have the tags and KMS key of only the first",
-			zap.String("key", string(l.Key)))
+		t.log().Warn("the file took the place of two objects before its upload, and may have the tags and KMS key of only one")
 	}
 	// Editors save by making a file and renaming it over the old one. They copy
 	// its mode, and cannot know of the rest.
