@@ -259,7 +259,7 @@ func TestWriteThatOutlivesItsUploaderIsNotForgotten(t *testing.T) {
 	})
 }
 
-func TestFirstTryThatLandsAfterTheSecondBringsNothingBack(t *testing.T) {
+func TestKeyIsNotClearedWhileAFirstTryMayLand(t *testing.T) {
 	inEachCase(t, map[string]bool{"uploader killed": true, "gateway time-out": false}, func(t *testing.T, kill bool) {
 		r := newUploadRig(t, harness.NewBucket(t))
 		fault := proxy.Answer(http.StatusGatewayTimeout, http.Header{"Retry-After": {"1"}}, "")
