@@ -7,8 +7,11 @@ import (
 	"os"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/aws/aws-sdk-go-v2/aws"
+	"github.com/aws/aws-sdk-go-v2/aws/ratelimit"
+	"github.com/aws/aws-sdk-go-v2/aws/retry"
 	"github.com/aws/aws-sdk-go-v2/service/s3"
 	"github.com/aws/aws-sdk-go-v2/service/s3/types"
 
@@ -65,7 +68,7 @@ func (b *Bucket) create() {
 	if b.Is(Restricted) {
 		owner = devceph.Admin
 	}
-	b.Client = owner.Client(b.ServerURL)
+	b.Client = s3.New(owner.Client(b.ServerURL).Options(), retryInternalErrors)
 	in := &s3.CreateBucketInput{Bucket: &b.Name}
 	if b.Is(Locked) {
 		in.ObjectLockEnabledForBucket = aws.Bool(true)
@@ -156,4 +159,13 @@ func (b *Bucket) policy() (statements []statement) {
 		statements = append(statements, rule("Deny", tester, objects, "s3:GetObjectAcl", "s3:GetObjectVersionAcl", "s3:PutObjectAcl", "s3:PutObjectVersionAcl"))
 	}
 	return statements
+}
+
+// retryInternalErrors is for versitygw, which answers 500 if a file that it
+// is looking at goes away, as an upload does that is aborted during a listing.
+func retryInternalErrors(o *s3.Options) {
+	o.Retryer = retry.NewStandard(func(o *retry.StandardOptions) {
+		o.MaxAttempts, o.MaxBackoff, o.RateLimiter = 5, 50*time.Millisecond, ratelimit.None
+		o.Retryables = []retry.IsErrorRetryable{retry.RetryableErrorCode{Codes: map[string]struct{}{"InternalError": {}}}}
+	})
 }
