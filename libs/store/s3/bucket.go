@@ -50,7 +50,7 @@ type Bucket struct {
 	provider *provider
 	throttle *throttle
 	losses   *losses
-	stray    func(store.Key)
+	strays   *strays
 }
 
 var _ store.Store = (*Bucket)(nil)
@@ -79,7 +79,7 @@ func Open(ctx context.Context, cfg config.Config, hooks Hooks) (*Bucket, error) 
 		provider: &provider{learnt: hooks.Learnt},
 		throttle: &throttle{patience: briefPatience, tell: hooks.Throttled},
 		losses:   &losses{tell: hooks.Lost},
-		stray:    hooks.Stray,
+		strays:   &strays{tell: hooks.Stray},
 	}
 	b.link = newLink(ctx, pinger(endpoint.JoinPath(cfg.Bucket), timeout, trust), b.identify, hooks.Link)
 	b.api = newAPI(cfg, keeping, newTransport(timeout, trust, b.link))

@@ -15,13 +15,22 @@ func (b *Bucket) create(ctx context.Context, p premise, request func(context.Con
 	var etag store.ETag
 	err := b.write(ctx, p, func(ctx context.Context, c conditions) (err error) {
 		etag, err = request(ctx, c)
-		mayLand := ctx.Err() != nil || errors.Is(err, store.ErrUnreachable) || errors.Is(err, store.ErrBusy)
-		if mayLand && p.target != nil && b.stray != nil {
-			b.stray(p.target.Key)
+		if p.target != nil {
+			b.strays.note(ctx, p.target.Key, err)
 		}
 		return err
 	})
 	return etag, err
+}
+
+// strays tells of writes that have failed, and may yet land. A nil one tells nobody.
+type strays struct{ tell func(store.Key) }
+
+func (s *strays) note(ctx context.Context, key store.Key, outcome error) {
+	mayLand := ctx.Err() != nil || errors.Is(outcome, store.ErrUnreachable) || errors.Is(outcome, store.ErrBusy)
+	if mayLand && s != nil && s.tell != nil {
+		s.tell(key)
+	}
 }
 
 // Put implements [store.Store].
